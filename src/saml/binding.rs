@@ -1,9 +1,11 @@
 //! The HTTP-Redirect and HTTP-POST bindings, in both directions.
 
-use std::io::{Read, Write};
+use std::cell::RefCell;
+use std::io::Write;
 
-use flate2::bufread::DeflateDecoder;
 use flate2::write::DeflateEncoder;
+use flate2::{Decompress, FlushDecompress, Status};
+use percent_encoding::percent_decode_str;
 
 use super::descriptor::Endpoint;
 use super::message::Unsigned;
@@ -77,14 +79,33 @@ pub fn escape(text: &str) -> String {
 
 fn binary(raw: &str, name: &str) -> Result<Vec<u8>> {
     // A sender that did not escape its base64 meant '+' by '+'.
-    from_base64(&unescape(&raw.replace('+', "%2B"))).ok_or_else(|| error!(Invalid, "{name} is not base64"))
+    from_base64(&percent_decode_str(raw).decode_utf8_lossy()).ok_or_else(|| error!(Invalid, "{name} is not base64"))
 }
 
 fn inflate(bytes: &[u8]) -> Result<Option<Vec<u8>>> {
-    let mut xml = Vec::with_capacity(2048);
-    let outcome = DeflateDecoder::new(bytes).take(MAX_INFLATED_BYTES as u64 + 1).read_to_end(&mut xml);
-    ensure!(xml.len() <= MAX_INFLATED_BYTES, TooLarge, "the message inflates to more than {MAX_INFLATED_BYTES} bytes");
-    Ok(outcome.ok().filter(|length| *length > 0).map(|_| xml))
+    thread_local! {
+        // Setting one up takes about as long as inflating a request.
+        static INFLATER: RefCell<Decompress> = RefCell::new(Decompress::new(false));
+    }
+    INFLATER.with_borrow_mut(|inflater| {
+        inflater.reset(false);
+        let mut xml = Vec::new();
+        loop {
+            xml.reserve(xml.len().max(2048));
+            let status =
+                inflater.decompress_vec(&bytes[inflater.total_in() as usize..], &mut xml, FlushDecompress::None);
+            ensure!(
+                xml.len() <= MAX_INFLATED_BYTES,
+                TooLarge,
+                "the message inflates to more than {MAX_INFLATED_BYTES} bytes"
+            );
+            match status {
+                Ok(Status::StreamEnd) => return Ok(Some(xml).filter(|xml| !xml.is_empty())),
+                Ok(_) if xml.len() == xml.capacity() => {}
+                _ => return Ok(None),
+            }
+        }
+    })
 }
 
 pub fn check_relay_state(relay_state: Option<&str>) -> Result<()> {
@@ -213,5 +234,48 @@ impl Outbound {
         query += &format!("&SigAlg={}", escape(signer.algorithm()));
         let signature = escape(&to_base64(signer.sign_bytes(query.as_bytes())?));
         Ok(Self::Redirect(format!("{url}{}{query}&Signature={signature}", if url.contains('?') { '&' } else { '?' })))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use flate2::{Compress, Compression, FlushCompress};
+
+    use super::{MAX_INFLATED_BYTES, inflate};
+
+    /// With references into `earlier`, as if that had come before it in the same stream.
+    fn deflate(earlier: &[u8], text: &[u8]) -> Vec<u8> {
+        let (mut deflater, mut bytes) = (Compress::new(Compression::best(), false), Vec::with_capacity(1 << 16));
+        deflater.compress_vec(earlier, &mut bytes, FlushCompress::Sync).unwrap();
+        bytes.clear();
+        deflater.compress_vec(text, &mut bytes, FlushCompress::Finish).unwrap();
+        bytes
+    }
+
+    #[test]
+    fn every_size_up_to_the_limit_inflates_whole() {
+        for size in [1, 2047, 2048, 2049, 4096, 100_000, MAX_INFLATED_BYTES] {
+            let text = vec![b'x'; size];
+            assert_eq!(inflate(&deflate(b"", &text)).unwrap(), Some(text));
+        }
+        let fault = inflate(&deflate(b"", &vec![b'x'; MAX_INFLATED_BYTES + 1])).unwrap_err();
+        assert!(fault.message.contains("inflates to more than"));
+    }
+
+    #[test]
+    fn a_stream_that_is_cut_off_is_refused_and_spoils_nothing_for_the_next() {
+        let text = b"<AuthnRequest ID='_1'><Issuer>https://sp.example.org</Issuer></AuthnRequest>".repeat(100);
+        let whole = deflate(b"", &text);
+        for length in 0..whole.len() {
+            assert_eq!(inflate(&whole[..length]).unwrap(), None);
+            assert_eq!(inflate(&whole).unwrap().as_ref(), Some(&text));
+        }
+    }
+
+    #[test]
+    fn a_message_cannot_quote_the_one_before_it() {
+        let text: Vec<u8> = (0..3000).flat_map(|number: u32| number.to_string().into_bytes()).collect();
+        assert!(inflate(&deflate(b"", &text)).unwrap().is_some());
+        assert_eq!(inflate(&deflate(&text, &text)).unwrap(), None);
     }
 }

@@ -10,7 +10,7 @@ pub struct Writer {
 impl Default for Writer {
     /// With room for a usual message, which saves copying it as it grows.
     fn default() -> Self {
-        Self { out: String::with_capacity(8 * 1024) }
+        Self { out: String::with_capacity(12 * 1024) }
     }
 }
 
@@ -18,9 +18,9 @@ impl Default for Writer {
 pub type Attributes<'a> = &'a [(&'a str, &'a str)];
 
 fn escape(out: &mut String, text: &str, replacement: impl Fn(u8) -> Option<&'static str>) {
-    // Most text needs no escaping, which this finds out many bytes at a time.
-    let lacks = |[a, b, c]: [u8; 3]| memchr::memchr3(a, b, c, text.as_bytes()).is_none();
-    if lacks(*b"&<>") && lacks(*b"\t\n\r") && lacks([b'"'; 3]) {
+    // Most text needs no escaping. Without a branch, the compiler has this look at many bytes at a time.
+    let is_special = |byte: u8| (byte < b' ') | (byte == b'"') | (byte == b'&') | (byte == b'<') | (byte == b'>');
+    if text.bytes().fold(0, |found, byte| found | u8::from(is_special(byte))) == 0 {
         return out.push_str(text);
     }
     let mut start = 0;
@@ -62,10 +62,13 @@ pub fn push_attribute_value(out: &mut String, value: &str) {
 
 impl Writer {
     pub fn element(&mut self, name: &str, attributes: Attributes, content: impl FnOnce(&mut Self)) {
-        let mut attributes: Vec<_> = attributes.iter().filter(|(_, value)| !value.is_empty()).collect();
-        attributes.sort_unstable_by_key(|(name, _)| (!name.starts_with("xmlns"), name.contains(':'), *name));
+        let given = attributes.iter().filter(|(_, value)| !value.is_empty());
+        let mut ordered: Vec<_> = given
+            .map(|(name, value)| (!name.starts_with("xmlns"), name.as_bytes().contains(&b':'), name, value))
+            .collect();
+        ordered.sort_unstable();
         self.out.extend(["<", name]);
-        for (name, value) in attributes {
+        for (_, _, name, value) in ordered {
             self.out.extend([" ", name]);
             push_attribute_value(&mut self.out, value);
         }

@@ -1,7 +1,9 @@
 //! What a peer's metadata says about one of its roles. This is the form in which it is stored.
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
+use openssl::pkey::{PKey, Public};
 use serde::{Deserialize, Serialize};
 
 use super::{POST, REDIRECT};
@@ -13,6 +15,16 @@ use crate::xml::algorithms::Trusted;
 
 const CATEGORY: &str = "http://macedir.org/entity-category";
 
+/// Worked out from other fields on first use, and no part of the value.
+#[derive(Clone, Debug, Default)]
+pub struct Derived<T>(OnceLock<T>);
+
+impl<T> PartialEq for Derived<T> {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Endpoint {
     pub binding: String,
@@ -21,6 +33,8 @@ pub struct Endpoint {
     pub response_location: Option<String>,
     pub index: Option<u32>,
     pub is_default: Option<bool>,
+    #[serde(skip)]
+    pub is_on_the_web: Derived<bool>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -29,6 +43,8 @@ pub struct Key {
     /// The attribute `use`. Without it, a key serves both purposes.
     pub purpose: Option<String>,
     pub methods: Vec<String>,
+    #[serde(skip)]
+    pub public: Derived<Option<PKey<Public>>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,12 +94,22 @@ pub fn default_of<T>(items: impl Iterator<Item = T>, is_default: impl Fn(&T) -> 
 /// An endpoint that a browser can reach, by Redirect if there is a choice.
 pub fn front_channel(endpoints: &[Endpoint]) -> Option<&Endpoint> {
     let reachable = |endpoint: &&Endpoint| {
-        is_web_address(&endpoint.location) && endpoint.response_location.as_deref().is_none_or(is_web_address)
+        endpoint.is_on_the_web() && endpoint.response_location.as_deref().is_none_or(is_web_address)
     };
     [REDIRECT, POST].iter().find_map(|binding| endpoints.iter().filter(reachable).find(|e| e.binding == *binding))
 }
 
+impl Endpoint {
+    fn is_on_the_web(&self) -> bool {
+        *self.is_on_the_web.0.get_or_init(|| is_web_address(&self.location))
+    }
+}
+
 impl Key {
+    pub fn public(&self) -> Option<PKey<Public>> {
+        self.public.0.get_or_init(|| certificate::public_key(&self.certificate)).clone()
+    }
+
     /// False for an encryption key that the metadata only names.
     pub fn is_given(&self) -> bool {
         !self.certificate.is_empty()
@@ -92,7 +118,7 @@ impl Key {
 
 impl Descriptor {
     pub fn post_endpoints(&self) -> impl Iterator<Item = &Endpoint> {
-        self.endpoints.iter().filter(|endpoint| endpoint.binding == POST && is_web_address(&endpoint.location))
+        self.endpoints.iter().filter(|endpoint| endpoint.binding == POST && endpoint.is_on_the_web())
     }
 
     pub fn default_acs(&self) -> Result<&Endpoint> {
@@ -112,7 +138,7 @@ impl Descriptor {
     }
 
     pub fn trusted(&self, allow_sha1: bool) -> Trusted {
-        let keys = self.keys_for("signing").filter_map(|key| certificate::public_key(&key.certificate)).collect();
+        let keys = self.keys_for("signing").filter_map(Key::public).collect();
         Trusted { keys, allow_sha1 }
     }
 

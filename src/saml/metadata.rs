@@ -195,6 +195,7 @@ fn endpoint(element: &Element) -> Result<Endpoint> {
         response_location: element.filled("ResponseLocation").map(Into::into),
         index: index(element),
         is_default: flag(element, "isDefault")?,
+        ..Endpoint::default()
     })
 }
 
@@ -210,6 +211,7 @@ fn keys(descriptor: &Element) -> impl Iterator<Item = Key> {
         certificate,
         purpose: descriptor.filled("use").map(Into::into),
         methods: algorithms(descriptor.all(METADATA, "EncryptionMethod")),
+        public: Default::default(),
     })
 }
 

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use super::descriptor::Descriptor;
 use super::settings::Settings;
 use crate::error::Result;
-use crate::keys::certificate;
 use crate::text::dates;
 use crate::xml::encrypt::{Cipher, OAEP, OAEP_MGF1P, Recipient};
 use crate::xml::sign::{Signer, SigningKey};
@@ -77,8 +76,7 @@ impl Provider {
         let mut keys: Vec<_> = self.descriptor.keys_for("encryption").collect();
         keys.sort_by_key(|key| key.purpose.is_none());
         let usable = keys.into_iter().find_map(|entry| {
-            let key =
-                certificate::public_key(&entry.certificate).filter(|key| key.id() == Id::RSA && key.bits() >= 1024)?;
+            let key = entry.public().filter(|key| key.id() == Id::RSA && key.bits() >= 1024)?;
             Some((key, &entry.methods))
         });
         let (key, methods) = usable.ok_or_else(|| {

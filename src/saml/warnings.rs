@@ -31,12 +31,7 @@ pub fn for_provider(provider: &Provider, now: i64) -> Vec<String> {
         !provider.encrypts() && settings.encrypt.is_none() && !descriptor.keys.iter().all(Key::is_given),
         "it names an encryption key but gives no certificate, so assertions are not encrypted; get metadata with one",
     );
-    let keys: Vec<_> = descriptor
-        .keys
-        .iter()
-        .filter(|key| key.is_given())
-        .map(|key| certificate::public_key(&key.certificate))
-        .collect();
+    let keys: Vec<_> = descriptor.keys.iter().filter(|key| key.is_given()).map(|key| key.public()).collect();
     warn(keys.iter().any(Option::is_none), "a certificate is unreadable and is not used");
     warn(
         keys.iter().flatten().any(|key| key.security_bits() < 112),

@@ -29,7 +29,7 @@ pub struct Offer<'a> {
     pub attribute: &'a dyn Fn(&str) -> Vec<String>,
     /// The user's subject in the provider's application, if it has one.
     pub subject: Option<&'a str>,
-    pub tokens: &'a [String],
+    pub tokens: &'a [&'a str],
     /// What the federation's rules release to this provider.
     pub by_rule: &'a [String],
     /// The request's `AttributeConsumingServiceIndex`.
@@ -128,7 +128,7 @@ pub fn attributes(provider: &Provider, offer: &Offer) -> Result<Vec<Attribute>> 
     }
     if let Some(subject) = offer.subject.filter(|_| settings.tokens) {
         release.add(SUBJECT, "", None, vec![subject.to_owned()]);
-        release.add(TOKEN, "", None, offer.tokens.to_vec());
+        release.add(TOKEN, "", None, offer.tokens.iter().map(|token| (*token).to_owned()).collect());
     }
 
     let size = |attribute: &Attribute| attribute.name.len() + attribute.values.iter().map(String::len).sum::<usize>();

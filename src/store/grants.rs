@@ -42,6 +42,37 @@ record!(Grant in "grants" {
     token: String,
 });
 
+record!(
+    /// What sign-on needs of a grant.
+    Held in "grants" {
+        seq: i64,
+        id: String,
+        role: String,
+        token: String,
+    }
+);
+
+const IN_FORCE: &str = "WHERE user_id = ?1 AND application = ?2 AND status = 0 AND not_before <= ?3 AND not_after > ?3 \
+                        AND successor IS NULL";
+
+fn claims_of(id: &str, token: &str) -> Result<Claims> {
+    let damaged = || error!(Internal, "the stored token of grant {id} is damaged; restore a backup");
+    Jws::split(token).and_then(|jws| jws.unverified().ok()).ok_or_else(damaged)
+}
+
+impl Held {
+    /// As [`Grant::in_force`].
+    pub fn in_force(sql: &Sql, user_id: i64, application: &str, now: i64) -> Result<Vec<Self>> {
+        let mut grants: Vec<Self> = select(sql, IN_FORCE, &[&user_id, &application, &now])?;
+        grants.sort_unstable_by_key(|grant| grant.seq);
+        Ok(grants)
+    }
+
+    pub fn claims(&self) -> Result<Claims> {
+        claims_of(&self.id, &self.token)
+    }
+}
+
 #[derive(Default)]
 pub struct GrantFilter {
     /// `None` for every unit.
@@ -73,15 +104,12 @@ impl Grant {
     }
 
     pub fn claims(&self) -> Result<Claims> {
-        let damaged = || error!(Internal, "the stored token of grant {} is damaged; restore a backup", self.id);
-        Jws::split(&self.token).and_then(|jws| jws.unverified().ok()).ok_or_else(damaged)
+        claims_of(&self.id, &self.token)
     }
 
     /// The grants that sign-on releases: valid now and not renewed.
     pub fn in_force(sql: &Sql, user_id: i64, application: &str, now: i64) -> Result<Vec<Self>> {
-        let rest = "WHERE user_id = ?1 AND application = ?2 AND status = 0 AND not_before <= ?3 AND not_after > ?3 \
-                    AND successor IS NULL";
-        let mut grants: Vec<Self> = select(sql, rest, &[&user_id, &application, &now])?;
+        let mut grants: Vec<Self> = select(sql, IN_FORCE, &[&user_id, &application, &now])?;
         grants.sort_unstable_by_key(|grant| grant.seq);
         Ok(grants)
     }

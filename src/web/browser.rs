@@ -83,6 +83,7 @@ pub fn take_upstream_state(request: &Request, request_id: &str) -> (String, Vec<
 pub fn take_step(request: &Request, step: Step) -> Result<Reply> {
     match step {
         Step::Go(outbound) => send(request, outbound, false),
+        Step::Assert(decision) => send(request, decision.sign(request.visit())?, false),
         Step::SignIn(pending) => sign_in::page(request, &pending)?.reply(request),
         Step::SecondFactor(pending) => Ok(Reply::redirect(&second_factor::address(request, &pending)?)),
         Step::Upstream { outbound, request_id, state } => {

@@ -10,7 +10,7 @@ use crate::service::core::Core;
 use crate::service::federations;
 use crate::service::work::Work;
 use crate::store::applications::{Gate, Membership};
-use crate::store::grants::Grant;
+use crate::store::grants::Held;
 use crate::store::peers::Registration;
 use crate::store::record::Record;
 use crate::store::sql::Sql;
@@ -23,13 +23,13 @@ const MAX_NAME_ID_CHARS: usize = 256;
 #[derive(Default)]
 pub struct Enrichment {
     pub subject: Option<String>,
-    pub grants: Vec<Grant>,
+    pub grants: Vec<Held>,
     pub needs_second_factor: bool,
 }
 
 impl Enrichment {
-    pub fn tokens(&self) -> Vec<String> {
-        self.grants.iter().map(|grant| grant.token.clone()).collect()
+    pub fn tokens(&self) -> Vec<&str> {
+        self.grants.iter().map(|grant| &*grant.token).collect()
     }
 
     pub fn check_role(&self, required: bool, user: &User) -> Result<()> {
@@ -71,7 +71,7 @@ pub fn check_open(gate: &Gate, now: i64) -> Result<()> {
 
 pub fn enrich(core: &Core, sql: &Sql, user: &User, gate: Option<&Gate>, now: i64) -> Result<Enrichment> {
     let Some(gate) = gate else { return Ok(Enrichment::default()) };
-    let grants = Grant::in_force(sql, user.id, &gate.id, now)?;
+    let grants = Held::in_force(sql, user.id, &gate.id, now)?;
     let needs_second_factor = grants.iter().any(|grant| gate.mfa_roles.contains(&grant.role));
     Ok(Enrichment { subject: Some(core.subject(user, &gate.id)), grants, needs_second_factor })
 }

@@ -16,7 +16,7 @@ use crate::service::grants::standing::Hold;
 use crate::service::grants::state_of;
 use crate::service::providers;
 use crate::service::work::{Caller, Work};
-use crate::store::grants::{Grant, GrantFilter};
+use crate::store::grants::{Grant, GrantFilter, Held};
 use crate::store::users::User;
 use crate::text::dates;
 use crate::token::claims::Claims;
@@ -73,7 +73,7 @@ fn fill(work: &Work, provider: &Provider, user: &User, preview: &mut Preview) ->
     };
     let request = CheckedRequest::unsolicited(provider, None)?;
     preview.assertion = Some(sign_on::response(work.core, provider, &request)?.assertion(&statement).xml);
-    preview.tokens = enrichment.grants.iter().map(Grant::claims).collect::<Result<_>>()?;
+    preview.tokens = enrichment.grants.iter().map(Held::claims).collect::<Result<_>>()?;
     (preview.name_id, preview.attributes) = (statement.name_id, statement.attributes);
     Ok(())
 }

@@ -8,7 +8,7 @@ use super::Visit;
 use crate::config::Config;
 use crate::error::Result;
 use crate::service::core::Core;
-use crate::store::grants::Grant;
+use crate::store::grants::Held;
 use crate::store::sessions::{Participant, Refusal, Session, SignOn};
 use crate::store::sql::Json;
 use crate::text::{dates, shorten};
@@ -57,7 +57,7 @@ impl Journal {
         visit: Visit,
         signed_in: &super::session::SignedIn,
         participant: Participant,
-        grants: &[Grant],
+        grants: &[Held],
     ) -> Result<()> {
         let now = dates::now_millis();
         let record = SignOn {

@@ -70,6 +70,8 @@ pub struct Pending {
 /// What the browser must do next.
 pub enum Step {
     Go(Outbound),
+    /// Go to the service provider, once its assertion is signed.
+    Assert(Box<sign_on::Decision>),
     /// Go to an upstream, keeping `state` in a cookie named after `request_id`.
     Upstream {
         outbound: Outbound,
@@ -118,9 +120,13 @@ impl Pending {
 /// Takes a sign-on as far as the browser's session allows.
 pub fn proceed(visit: Visit, pending: Pending) -> Result<Step> {
     visit.core.records.read(|sql| match &pending.goal {
-        Goal::Saml(request) => {
-            sign_on::answer(visit, sql, &*peers::registered(visit.core, sql, &request.provider)?, request, &pending)
-        }
+        Goal::Saml(request) => sign_on::answer(
+            visit,
+            sql,
+            peers::registered(visit.core, sql, &request.provider)?,
+            request.clone(),
+            &pending,
+        ),
         Goal::Oidc(request) => oidc::answer(visit, sql, request, &pending),
         Goal::Page { path, second_factor } => {
             match gate::admit(visit, sql, &pending, &gate::Policy::page(*second_factor))? {

@@ -1,5 +1,7 @@
 //! SAML Web Browser SSO: decode, check against the metadata, authenticate, enrich, write and sign, post.
 
+use std::sync::Arc;
+
 use super::enrich::Disclosure;
 use super::gate::{self, Admitted, Policy};
 use super::peers::{Peer, registered};
@@ -13,14 +15,35 @@ use crate::saml::response::{Response, Statement};
 use crate::service::core::Core;
 use crate::service::feeds;
 use crate::store::applications::Gate;
+use crate::store::grants::Held;
 use crate::store::sessions::Participant;
 use crate::store::sql::Sql;
 use crate::text::{dates, names};
 
+/// A sign-on that is allowed, with all that the database has to say about it.
+pub struct Decision {
+    peer: Arc<Peer>,
+    request: CheckedRequest,
+    statement: Statement,
+    signed_in: session::SignedIn,
+    grants: Vec<Held>,
+}
+
+impl Decision {
+    pub fn sign(self, visit: Visit) -> Result<Outbound> {
+        let Self { peer, request, statement, signed_in, grants } = self;
+        let response = response(visit.core, &peer.provider, &request)?;
+        let xml = response.success(&statement, peer.ring.signer_for(&peer.provider)?)?;
+        let participant = Participant::Saml { entity_id: peer.provider.entity_id().into(), name_id: statement.name_id };
+        visit.core.journal.sign_on(visit, &signed_in, participant, &grants)?;
+        Ok(post(&response, &request, &xml))
+    }
+}
+
 /// Runs `job` with a provider, which is first asked of the MDQ services if it is unknown.
-fn with_provider<T>(visit: Visit, entity_id: &str, job: impl Fn(&Sql, &Peer) -> Result<T>) -> Result<T> {
+fn with_provider<T>(visit: Visit, entity_id: &str, job: impl Fn(&Sql, Arc<Peer>) -> Result<T>) -> Result<T> {
     let core = visit.core;
-    let attempt = || core.records.read(|sql| Ok(registered(core, sql, entity_id).map(|peer| job(sql, &peer))));
+    let attempt = || core.records.read(|sql| Ok(registered(core, sql, entity_id).map(|peer| job(sql, peer))));
     match attempt()? {
         Err(fault) if fault.kind == Kind::NotFound && visit.may_wait => {
             feeds::look_up(core, entity_id).and_then(|()| attempt()??)
@@ -38,9 +61,9 @@ pub fn receive(visit: Visit, encoded: &str, cookies_withheld: bool) -> Result<St
             CheckedRequest::check(&message, &peer.provider, &config.url("/saml/sso"), dates::now())?;
         let pending = Pending::new(Goal::Saml(request.clone()));
         match refusal {
-            Some(status) => refuse(visit, peer, &request, status),
+            Some(status) => refuse(visit, &peer, &request, status),
             None if cookies_withheld => Ok(Step::Go(resume(visit.core, &pending)?)),
-            None => answer(visit, sql, peer, &request, &pending),
+            None => answer(visit, sql, peer, request, &pending),
         }
     })
 }
@@ -50,7 +73,8 @@ pub fn resume(core: &Core, pending: &Pending) -> Result<Outbound> {
 }
 
 pub fn launch(visit: Visit, entity_id: &str, relay_state: Option<&str>) -> Result<Step> {
-    let request = with_provider(visit, entity_id, |_, Peer { provider, .. }| {
+    let request = with_provider(visit, entity_id, |_, peer| {
+        let provider = &peer.provider;
         ensure!(
             provider.settings.idp_initiated,
             Forbidden,
@@ -72,13 +96,13 @@ pub fn response<'a>(core: &'a Core, provider: &'a Provider, request: &'a Checked
     Ok(Response { envelope, provider, in_response_to: request.id.as_deref().unwrap_or_default() })
 }
 
-fn post(response: &Response, request: &CheckedRequest, xml: &str) -> Step {
-    Step::Go(Outbound::post(response.envelope.destination, "SAMLResponse", xml, request.relay_state.as_deref()))
+fn post(response: &Response, request: &CheckedRequest, xml: &str) -> Outbound {
+    Outbound::post(response.envelope.destination, "SAMLResponse", xml, request.relay_state.as_deref())
 }
 
-pub fn answer(visit: Visit, sql: &Sql, peer: &Peer, request: &CheckedRequest, pending: &Pending) -> Result<Step> {
-    let Peer { provider, gate, ring } = peer;
-    let (core, refuse) = (visit.core, |status| refuse(visit, peer, request, status));
+pub fn answer(visit: Visit, sql: &Sql, peer: Arc<Peer>, request: CheckedRequest, pending: &Pending) -> Result<Step> {
+    let Peer { provider, gate, .. } = &*peer;
+    let (core, refuse) = (visit.core, |status| refuse(visit, &peer, &request, status));
     let Admitted { signed_in, enrichment, context_class } =
         match gate::admit(visit, sql, pending, &policy(provider, gate.as_ref())) {
             Ok(Ok(admitted)) => admitted,
@@ -119,11 +143,7 @@ pub fn answer(visit: Visit, sql: &Sql, peer: &Peer, request: &CheckedRequest, pe
         session_ends_at: session.ends_at,
         context_class,
     };
-    let response = response(core, provider, request)?;
-    let xml = response.success(&statement, ring.signer_for(provider)?)?;
-    let participant = Participant::Saml { entity_id: provider.entity_id().into(), name_id: statement.name_id };
-    core.journal.sign_on(visit, &signed_in, participant, &enrichment.grants)?;
-    Ok(post(&response, request, &xml))
+    Ok(Step::Assert(Decision { peer, request, statement, signed_in, grants: enrichment.grants }.into()))
 }
 
 pub fn refuse(visit: Visit, peer: &Peer, request: &CheckedRequest, mut status: Status) -> Result<Step> {
@@ -138,5 +158,5 @@ pub fn refuse(visit: Visit, peer: &Peer, request: &CheckedRequest, mut status: S
         status.message = format!("{} (reference {})", status.message, visit.reference);
     }
     let response = response(visit.core, provider, request)?;
-    Ok(post(&response, request, &response.failure(&status, ring.signer_for(provider)?)?))
+    Ok(Step::Go(post(&response, request, &response.failure(&status, ring.signer_for(provider)?)?)))
 }

@@ -20,6 +20,8 @@ pub struct Database {
     target: Target,
     part: &'static Part,
     idle: Mutex<Vec<Sql>>,
+    /// SQLite empties a connection's cache when another has written, so writers keep to their own.
+    idle_writers: Mutex<Vec<Sql>>,
 }
 
 impl Database {
@@ -33,11 +35,11 @@ impl Database {
             None => {
                 ensure!(may_create, NotFound, "{} is missing; restore it from a backup", path.display());
                 file::create(&path)?;
-                Sqlite::prepare(&path)?;
+                Sqlite::prepare(&path, &part.tuning)?;
                 Target::File(path)
             }
         };
-        let database = Self { target, part, idle: Mutex::default() };
+        let database = Self { target, part, idle: Mutex::default(), idle_writers: Mutex::default() };
         migrations::migrate(&database, part, may_create)?;
         Ok(database)
     }
@@ -52,21 +54,23 @@ impl Database {
     }
 
     pub fn transact<T>(&self, access: Access, keep: bool, work: impl FnOnce(&Sql) -> Result<T>) -> Result<T> {
-        let pooled = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let is_file = matches!(self.target, Target::File(_));
+        let idle = if is_file && access == Access::Write { &self.idle_writers } else { &self.idle };
+        let pooled = idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
         let sql = pooled.map_or_else(|| self.connect(), Ok)?;
         sql.0.begin(access)?;
         let outcome = work(&sql);
         let ended = sql.0.end(keep && outcome.is_ok());
         // A connection that may still be in its transaction is closed, which rolls it back.
         if ended.is_ok() || sql.0.has_recovered() {
-            self.idle.lock().unwrap_or_else(PoisonError::into_inner).push(sql);
+            idle.lock().unwrap_or_else(PoisonError::into_inner).push(sql);
         }
         outcome.and_then(|value| ended.map(|()| value))
     }
 
     fn connect(&self) -> Result<Sql> {
         Ok(Sql(match &self.target {
-            Target::File(path) => Box::new(Sqlite::open(path)?),
+            Target::File(path) => Box::new(Sqlite::open(path, &self.part.tuning)?),
             Target::Server(server) => Box::new(Postgres::open(server, self.part.lock)?),
         }))
     }

@@ -3,6 +3,7 @@
 use super::database::Database;
 use super::record::insertion;
 use super::sql::{Argument, Sql};
+use super::sqlite::Tuning;
 use crate::error::Result;
 
 pub struct Part {
@@ -10,6 +11,7 @@ pub struct Part {
     /// The table that holds the number of scripts that have run.
     version_table: &'static str,
     pub(super) lock: i64,
+    pub(super) tuning: Tuning,
     scripts: &'static [&'static str],
 }
 
@@ -17,6 +19,8 @@ pub static RECORDS: Part = Part {
     file: "procura.db",
     version_table: "records_version",
     lock: 0x7072_6f63_0001,
+    // In one long import, the time for finding pages in the log grows with the square of their number.
+    tuning: Tuning { page_bytes: 8192, log_pages: 500 },
     scripts: &[include_str!("schema/records_1.sql")],
 };
 
@@ -24,6 +28,8 @@ pub static SESSIONS: Part = Part {
     file: "procura-sessions.db",
     version_table: "sessions_version",
     lock: 0x7072_6f63_0002,
+    // Sign-ons change rows all over the file. With a long log, a page is copied back once for many changes.
+    tuning: Tuning { page_bytes: 4096, log_pages: 12_000 },
     scripts: &[include_str!("schema/sessions_1.sql")],
 };
 

@@ -13,6 +13,13 @@ pub const LOCK_WAIT: Duration = Duration::from_secs(10);
 
 const BULK_ROWS: u64 = 10_000;
 
+pub struct Tuning {
+    /// For a new file. An existing one keeps its own.
+    pub page_bytes: u32,
+    /// The length of the write-ahead log at which it is copied into the file.
+    pub log_pages: u32,
+}
+
 /// With its count of changed rows when the transaction began.
 pub struct Sqlite(Connection, std::cell::Cell<u64>);
 
@@ -35,20 +42,25 @@ impl From<rusqlite::Error> for Error {
 
 impl Sqlite {
     /// Never creates the file: a missing database must not pass for an empty one.
-    pub fn open(path: &Path) -> Result<Self> {
+    pub fn open(path: &Path, tuning: &Tuning) -> Result<Self> {
         let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let connection = Connection::open_with_flags(path, flags).at(path.display())?;
         connection.busy_timeout(LOCK_WAIT)?;
         connection.set_prepared_statement_cache_capacity(64);
         // Erased keys must not linger in free pages; `secure_delete = FAST` does that without extra writes.
-        let settings = "PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST; PRAGMA journal_size_limit = 67108864";
-        connection.execute_batch(settings).at(path.file_name().unwrap_or_default().display())?;
+        let settings = format!(
+            "PRAGMA synchronous = FULL; PRAGMA secure_delete = FAST; PRAGMA journal_size_limit = 67108864; \
+             PRAGMA wal_autocheckpoint = {}",
+            tuning.log_pages
+        );
+        connection.execute_batch(&settings).at(path.file_name().unwrap_or_default().display())?;
         Ok(Self(connection, 0.into()))
     }
 
     /// Sets up an empty file so that readers never wait for a writer.
-    pub fn prepare(path: &Path) -> Result<()> {
-        Ok(Self::open(path)?.0.execute_batch("PRAGMA journal_mode = WAL")?)
+    pub fn prepare(path: &Path, tuning: &Tuning) -> Result<()> {
+        let settings = format!("PRAGMA page_size = {}; PRAGMA journal_mode = WAL", tuning.page_bytes);
+        Ok(Self::open(path, tuning)?.0.execute_batch(&settings)?)
     }
 }
 
@@ -74,7 +86,11 @@ impl Driver for Sqlite {
     fn run(&self, statement: &str, values: &[Value]) -> Result<(Vec<Row>, u64)> {
         let mut statement = self.0.prepare_cached(statement)?;
         let columns = statement.column_count();
-        let read = |row: &rusqlite::Row| (0..columns).map(|index| row.get_ref(index).map(owned)).collect();
+        let read = |row: &rusqlite::Row| {
+            let mut values = Vec::with_capacity(columns);
+            (0..columns).try_for_each(|index| row.get_ref(index).map(|value| values.push(owned(value))))?;
+            Ok(values)
+        };
         let rows = statement.query_map(rusqlite::params_from_iter(values), read)?.collect::<Result<_, _>>()?;
         Ok((rows, self.0.changes()))
     }

@@ -116,3 +116,18 @@ fn old_records_are_swept_and_refusals_are_capped() {
         assert_eq!(left.unwrap(), (10, 40, MAX_REFUSALS));
     });
 }
+
+#[test]
+fn a_new_file_gets_large_pages_and_an_existing_one_keeps_its_own() {
+    let dir = tempfile::tempdir().unwrap();
+    let open = || Database::open(dir.path(), None, &RECORDS, true).unwrap();
+    let page_bytes = || open().read(|sql| sql.list::<i64>("PRAGMA page_size", &[])).unwrap();
+    open().write(|sql| user(1, "alice", "/").insert(sql)).unwrap();
+    assert_eq!(page_bytes(), [8192]);
+
+    let shrink = "PRAGMA journal_mode = DELETE; PRAGMA page_size = 4096; VACUUM; PRAGMA journal_mode = WAL";
+    rusqlite::Connection::open(dir.path().join(RECORDS.file)).unwrap().execute_batch(shrink).unwrap();
+    open().write(|sql| user(2, "bob", "/").insert(sql)).unwrap();
+    assert_eq!(page_bytes(), [4096]);
+    assert_eq!(open().read(|sql| sql.count("users", &[])).unwrap(), 2);
+}

@@ -29,6 +29,10 @@ def ratio(rates: list[float], others: list[float]) -> float:
     return median(rate / other for rate, other in zip(rates, others, strict=True))
 
 
+def extra_microseconds(rates: list[float], faster: list[float]) -> float:
+    return median(1e6 / rate - 1e6 / other for rate, other in zip(rates, faster, strict=True))
+
+
 def bare_rsa(seconds: int) -> float:
     command = ["openssl", "speed", "-mr", "-seconds", str(seconds), "rsa2048"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
@@ -45,29 +49,39 @@ def report(figure: str, value: str) -> None:
     print(f"| {figure} | {value} |", flush=True)
 
 
-def milliseconds(action: Callable[[int], object]) -> float:
-    def once(turn: int) -> float:
-        start = time.perf_counter()
-        assert action(turn)
-        return (time.perf_counter() - start) * 1000
-
-    return median(once(turn) for turn in range(100))
-
-
-def costs(installation: Installation) -> dict[str, float]:
+def imports(installation: Installation) -> dict[str, float]:
     (users, _), (grants, memory) = installation.import_users(), installation.import_grants()
+    return {"User import, s": users, "Grant import, s": grants, "Grant import, peak MiB": memory}
+
+
+def single_actions(installation: Installation) -> dict[str, Callable[[int], object]]:
     api, held = installation.api, installation.api("GET", "/grants", params={"limit": 1000}).json()["items"]
     spare = [grant["id"] for grant in held if not grant["username"].endswith("0")]
     return {
-        "User import, s": users,
-        "Grant import, s": grants,
-        "Grant import, peak MiB": memory,
-        "Withdrawal, ms": milliseconds(lambda turn: api("POST", f"/grants/{spare[turn]}/withdraw")),
-        "Status list, ms": milliseconds(lambda _: installation.idp.get("/authz/status/0")),
-        "User search, ms": milliseconds(
-            lambda turn: api("GET", "/users", params={"search": f"user{turn + 10}", "limit": 10})
-        ),
+        "Withdrawal, ms": lambda turn: api("POST", f"/grants/{spare[turn]}/withdraw"),
+        "Status list, ms": lambda _: installation.idp.get("/authz/status/0"),
+        "User search, ms": lambda turn: api("GET", "/users", params={"search": f"user{turn + 10}", "limit": 10}),
     }
+
+
+def milliseconds(action: Callable[[int], object], turn: int) -> float:
+    start = time.perf_counter()
+    assert action(turn)
+    return (time.perf_counter() - start) * 1000
+
+
+def growth(tenth: Installation, large: Installation) -> None:
+    def compare(figure: str, less: float, more: float) -> None:
+        report(
+            f"{figure} ({tenth.users:,} and {large.users:,} users)", f"{less:.2f} and {more:.2f}, {more / less:.2f}x"
+        )
+
+    for (figure, less), more in zip(imports(tenth).items(), imports(large).values(), strict=True):
+        compare(figure, less, more)
+    for (figure, in_tenth), in_large in zip(single_actions(tenth).items(), single_actions(large).values(), strict=True):
+        # In turns, because a shared machine's speed drifts.
+        turns = [(milliseconds(in_tenth, turn), milliseconds(in_large, turn)) for turn in range(200)]
+        compare(figure, median(less for less, _ in turns), median(more for _, more in turns))
 
 
 def passwords(small: Installation, target: Target, seconds: int) -> None:
@@ -123,8 +137,7 @@ def run(stack: contextlib.ExitStack, users: int, seconds: int) -> dict[str, floa
         installation.import_users()
         installation.import_grants()
     tenth, large = install(users // 10, 1), install(users, users // 100)
-    for (figure, less), more in zip(costs(tenth).items(), costs(large).values(), strict=True):
-        report(f"{figure} ({users // 10:,} and {users:,} users)", f"{less:.2f} and {more:.2f}, {more / less:.1f}x")
+    growth(tenth, large)
 
     peer, php = simplesaml(folder(), [grant["token"] for grant in small.idp.json("grant", "list")])
     stack.callback(peer.stop)
@@ -132,15 +145,17 @@ def run(stack: contextlib.ExitStack, users: int, seconds: int) -> dict[str, floa
     report("Memory when idle", f"{mebibytes(small.pid):.1f} MiB")
     size = (large.idp.dir / "procura.db").stat().st_size / 2**30
     report("Large installation", f"{size:.1f} GiB, ready after {large.seconds_to_start:.2f} s")
-    targets = {"SimpleSAMLphp, RSA-2048": php, "Procura, RSA-2048": own, f"Procura, RSA-2048, {users:,} users": big}
-    targets["Procura, ECDSA P-256"] = elliptic.target()
+    # Those that are compared run one after the other.
+    targets = {"Procura, RSA-2048": own, f"Procura, RSA-2048, {users:,} users": big}
+    targets |= {"Procura, ECDSA P-256": elliptic.target(), "SimpleSAMLphp, RSA-2048": php}
     targets["Procura and PostgreSQL, RSA-2048"] = moved.target(stack.enter_context(Postgres()))
     # Fills the caches, the system's among them.
     for target in targets.values():
         target.load(15 if target is big else 2)
-    subprocess.run(["cat", large.idp.dir / "procura.db"], stdout=subprocess.DEVNULL, check=True)
     bare = []
     for _ in range(ROUNDS):
+        # Some virtual machines give idle pages of the cache back to their host within minutes.
+        subprocess.run(["cat", large.idp.dir / "procura.db"], stdout=subprocess.DEVNULL, check=True)
         bare.append(bare_rsa(1))
         for target in targets.values():
             target.rates.append(target.load(1)["per_cpu_second"])
@@ -149,13 +164,15 @@ def run(stack: contextlib.ExitStack, users: int, seconds: int) -> dict[str, floa
         shares = f"{ratio(each, bare):.0%} of bare RSA, {ratio(each, php.rates):.1f}x SimpleSAMLphp"
         report(name, f"{median(each):,.0f} per CPU-second ({min(each):,.0f} to {max(each):,.0f}), {shares}")
     report("Large against small", f"{ratio(big.rates, own.rates):.0%}")
+    report("A sign-on beyond its signature", f"{extra_microseconds(own.rates, bare):.0f} µs")
+    report("A large sign-on beyond a small one", f"{extra_microseconds(big.rates, own.rates):.0f} µs")
 
     report("Peak memory of the large installation", f"{mebibytes(large.pid, 'VmHWM'):.1f} MiB")
 
     # Waiting times are measured with all cores, as a server would have them.
     os.sched_setaffinity(0, CORES)
     own = small.target()
-    peak = own.load(seconds)["rate"]
+    peak = own.load(seconds, prepared=int(max(bare) * len(CORES) * seconds))["rate"]
     stolen = stolen_seconds()
     halves = [own.load(2, rate=peak / 2) for _ in range(ROUNDS)]
     half = {name: median(run[name] for run in halves) for name in ("p50", "p99")}

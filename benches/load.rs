@@ -4,12 +4,16 @@ use std::error::Error;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Barrier, OnceLock};
 use std::time::{Duration, Instant};
 
 use base64::Engine;
 use serde_json::json;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
+
+type Deflater = flate2::write::DeflateEncoder<Vec<u8>>;
+type Connection = BufReader<TcpStream>;
 
 const SAMPLE_EVERY: usize = 499;
 
@@ -31,6 +35,20 @@ struct Job {
     /// An AuthnRequest with `{id}` and `{provider}` in it.
     request: String,
     first_number: usize,
+    /// So many requests are written before the clock starts, so that writing them takes no core from the server.
+    prepared: usize,
+}
+
+/// What the connections share.
+struct Schedule {
+    prepared: Vec<String>,
+    ready: Barrier,
+    start: OnceLock<Instant>,
+    next: AtomicUsize,
+}
+
+fn deflater() -> Deflater {
+    Deflater::new(Vec::new(), flate2::Compression::default())
 }
 
 #[derive(Default)]
@@ -42,7 +60,7 @@ struct Tally {
 }
 
 impl Job {
-    fn request(&self, number: usize, deflater: &mut flate2::write::DeflateEncoder<Vec<u8>>) -> Result<String> {
+    fn request(&self, number: usize, deflater: &mut Deflater) -> Result<String> {
         // Primes, so that neighbouring requests are far apart in the database.
         let cookie = &self.cookies[number * 104_729 % self.cookies.len()];
         let headers = format!("HTTP/1.1\r\nHost: 127.0.0.1:{}\r\nCookie: {cookie}\r\n", self.port);
@@ -57,20 +75,22 @@ impl Job {
         Ok(format!("GET {}?SAMLRequest={escaped} {headers}\r\n", self.path))
     }
 
-    fn connect(&self) -> Result<BufReader<TcpStream>> {
+    fn connect(&self) -> Result<Connection> {
         let stream = TcpStream::connect(("127.0.0.1", self.port))?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(Duration::from_secs(30)))?;
         Ok(BufReader::with_capacity(1 << 16, stream))
     }
 
-    fn run(&self, start: Instant, counter: &AtomicUsize) -> Result<Tally> {
-        let (mut tally, mut connection) = (Tally::default(), self.connect()?);
-        let mut deflater = flate2::write::DeflateEncoder::new(Vec::new(), flate2::Compression::default());
+    fn run(&self, mut connection: Connection, schedule: &Schedule) -> Result<Tally> {
+        let (mut tally, mut deflater, mut body) = (Tally::default(), deflater(), Vec::with_capacity(1 << 16));
+        schedule.ready.wait();
+        let start = *schedule.start.get_or_init(Instant::now);
         while start.elapsed().as_secs_f64() < self.seconds {
-            let position = counter.fetch_add(1, Ordering::Relaxed);
+            let position = schedule.next.fetch_add(1, Ordering::Relaxed);
             let number = self.first_number + position;
-            let request = self.request(number, &mut deflater)?;
+            let request = schedule.prepared.get(position).cloned();
+            let request = request.map_or_else(|| self.request(number, &mut deflater), Ok)?;
             // Timed from when it was due, so that a stall also counts for the requests that it held back.
             let due =
                 self.rate.map_or_else(Instant::now, |rate| start + Duration::from_secs_f64(position as f64 / rate));
@@ -78,10 +98,11 @@ impl Job {
             std::thread::sleep(due.saturating_duration_since(Instant::now()));
             let sent = if was_free { Instant::now() } else { due };
             connection.get_mut().write_all(request.as_bytes())?;
-            let (body, closes) = read_reply(&mut connection)?;
-            if body.contains("name=\"SAMLResponse\"") {
+            let closes = read_reply(&mut connection, &mut body)?;
+            if memchr::memmem::find(&body, b"name=\"SAMLResponse\"").is_some() {
                 tally.micros.push(sent.elapsed().as_micros());
-                tally.samples.extend(position.is_multiple_of(SAMPLE_EVERY).then(|| (format!("_{number}"), body)));
+                let sample = || (format!("_{number}"), String::from_utf8_lossy(&body).into());
+                tally.samples.extend(position.is_multiple_of(SAMPLE_EVERY).then(sample));
             } else {
                 tally.refused += 1;
             }
@@ -101,9 +122,10 @@ fn line(connection: &mut impl BufRead) -> Result<String> {
     }
 }
 
-/// The body, and whether the server closes the connection after it.
-fn read_reply(connection: &mut impl BufRead) -> Result<(String, bool)> {
-    let (mut length, mut closes, mut body) = (None, false, String::new());
+/// Says whether the server closes the connection after it.
+fn read_reply(connection: &mut impl BufRead, body: &mut Vec<u8>) -> Result<bool> {
+    let (mut length, mut closes) = (None, false);
+    body.clear();
     loop {
         match line(connection)?.as_str() {
             "" => break,
@@ -112,15 +134,15 @@ fn read_reply(connection: &mut impl BufRead) -> Result<(String, bool)> {
         }
     }
     if let Some(length) = length {
-        connection.take(length).read_to_string(&mut body)?;
-        return Ok((body, closes));
+        connection.take(length).read_to_end(body)?;
+        return Ok(closes);
     }
     loop {
         let length = u64::from_str_radix(&line(connection)?, 16)?;
-        connection.take(length).read_to_string(&mut body)?;
+        connection.take(length).read_to_end(body)?;
         line(connection)?;
         if length == 0 {
-            return Ok((body, closes));
+            return Ok(closes);
         }
     }
 }
@@ -142,16 +164,25 @@ fn main() -> Result<()> {
         println!("{}", json!({ "count": argon2_count(job.seconds)? }));
         return Ok(());
     }
-    let (start, counter) = (Instant::now(), AtomicUsize::new(0));
+    let mut deflater = deflater();
+    let prepared = (0..job.prepared).map(|position| job.request(job.first_number + position, &mut deflater));
+    let schedule = Schedule {
+        prepared: prepared.collect::<Result<_>>()?,
+        ready: Barrier::new(job.connections),
+        start: OnceLock::new(),
+        next: AtomicUsize::new(0),
+    };
+    let connections = (0..job.connections).map(|_| job.connect()).collect::<Result<Vec<_>>>()?;
     let tallies = std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..job.connections).map(|_| scope.spawn(|| job.run(start, &counter))).collect();
+        let threads: Vec<_> =
+            connections.into_iter().map(|connection| scope.spawn(|| job.run(connection, &schedule))).collect();
         threads.into_iter().map(|thread| thread.join().map_err(|_| "a thread panicked")?).collect::<Result<Vec<_>>>()
     })?;
     let mut micros: Vec<_> = tallies.iter().flat_map(|tally| &tally.micros).collect();
     micros.sort_unstable();
     let result = json!({
         "count": micros.len(),
-        "rate": micros.len() as f64 / start.elapsed().as_secs_f64(),
+        "rate": micros.len() as f64 / schedule.start.wait().elapsed().as_secs_f64(),
         "refused": tallies.iter().map(|tally| tally.refused).sum::<usize>(),
         "p50": micros.get(micros.len() / 2),
         "p99": micros.get(micros.len() * 99 / 100),

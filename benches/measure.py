@@ -64,6 +64,7 @@ class Target:
         )
         job = {"port": self.port, "path": self.path, "cookies": self.cookies, "providers": self.providers}
         job |= {"request": request, "seconds": seconds, "connections": 16, "first_number": self.sent}
+        job["prepared"] = int(options.get("rate", 0) * seconds)
         before = cpu_seconds(self.pids)
         result = generate(job | options)
         result["per_cpu_second"] = result["count"] / (cpu_seconds(self.pids) - before)

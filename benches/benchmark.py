@@ -2,125 +2,26 @@
 
 import argparse
 import contextlib
-import html
 import os
-import resource
 import subprocess
 import tempfile
-import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from statistics import median
-from urllib.parse import urlencode
 
-from installations import PROVIDER, Installation, simplesaml
-from measure import CORES, Target, generate, mebibytes, stolen_seconds
-from support.browser import Browser
-from support.idp import PASSWORD
+from figures import ROUNDS, extra_microseconds, overall, plot, ratio, report
+from growth import growth
+from installations import Installation, simplesaml
+from measure import CORES, mebibytes, stolen_seconds
+from passwords import password_flood, password_rate
 from support.postgres import Postgres
-from support.saml import Sp
 
-ROUNDS = 15
-
-
-def ratio(rates: list[float], others: list[float]) -> float:
-    """Round by round, because a shared machine's speed drifts."""
-    return median(rate / other for rate, other in zip(rates, others, strict=True))
-
-
-def extra_microseconds(rates: list[float], faster: list[float]) -> float:
-    return median(1e6 / rate - 1e6 / other for rate, other in zip(rates, faster, strict=True))
+LATENCY_SECONDS = 30
 
 
 def bare_rsa(seconds: int) -> float:
     command = ["openssl", "speed", "-mr", "-seconds", str(seconds), "rsa2048"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     return float(next(line for line in lines if line.startswith("+F2")).split(":")[3])
-
-
-def bare_argon2() -> float:
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    count = generate({"argon2": True, "seconds": 1})["count"]
-    return float(count / (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before))
-
-
-def report(figure: str, value: str) -> None:
-    print(f"| {figure} | {value} |", flush=True)
-
-
-def imports(installation: Installation) -> dict[str, float]:
-    (users, _), (grants, memory) = installation.import_users(), installation.import_grants()
-    return {"User import, s": users, "Grant import, s": grants, "Grant import, peak MiB": memory}
-
-
-def single_actions(installation: Installation) -> dict[str, Callable[[int], object]]:
-    api, held = installation.api, installation.api("GET", "/grants", params={"limit": 1000}).json()["items"]
-    spare = [grant["id"] for grant in held if not grant["username"].endswith("0")]
-    return {
-        "Withdrawal, ms": lambda turn: api("POST", f"/grants/{spare[turn]}/withdraw"),
-        "Status list, ms": lambda _: installation.idp.get("/authz/status/0"),
-        "User search, ms": lambda turn: api("GET", "/users", params={"search": f"user{turn + 10}", "limit": 10}),
-    }
-
-
-def milliseconds(action: Callable[[int], object], turn: int) -> float:
-    start = time.perf_counter()
-    assert action(turn)
-    return (time.perf_counter() - start) * 1000
-
-
-def growth(tenth: Installation, large: Installation) -> None:
-    def compare(figure: str, less: float, more: float) -> None:
-        report(
-            f"{figure} ({tenth.users:,} and {large.users:,} users)", f"{less:.2f} and {more:.2f}, {more / less:.2f}x"
-        )
-
-    for (figure, less), more in zip(imports(tenth).items(), imports(large).values(), strict=True):
-        compare(figure, less, more)
-    for (figure, in_tenth), in_large in zip(single_actions(tenth).items(), single_actions(large).values(), strict=True):
-        # In turns, because a shared machine's speed drifts.
-        turns = [(milliseconds(in_tenth, turn), milliseconds(in_large, turn)) for turn in range(200)]
-        compare(figure, median(less for less, _ in turns), median(more for _, more in turns))
-
-
-def passwords(small: Installation, target: Target, seconds: int) -> None:
-    small.idp.user("alice")
-    browser = Browser()
-    _, form = browser.open(Sp(small.idp, entity_id=PROVIDER, register=False).url()).form("username")
-    signing_in = {
-        "path": "/sign-in",
-        "form": urlencode(form | {"username": "alice", "password": PASSWORD}),
-        "cookies": [f"procura_browser={browser.cookies['procura_browser']}"],
-    }
-    own, bare = [], []
-    for _ in range(ROUNDS):
-        own.append(target.load(1, connections=4, **signing_in)["per_cpu_second"])
-        bare.append(bare_argon2())
-    report("Password sign-ins per CPU-second", f"{median(own):.1f}, {ratio(own, bare):.0%} of bare Argon2id")
-    with ThreadPoolExecutor(1) as pool:
-        flood = pool.submit(target.load, seconds + 1, connections=300, **signing_in)
-        beside = target.load(seconds, rate=500)
-    flood.result()
-    report(
-        "Sign-on beside a flood of them",
-        f"median {beside['p50']} µs, p99 {beside['p99']} µs, peak {mebibytes(small.pid, 'VmHWM'):.0f} MiB",
-    )
-    time.sleep(5)
-    report("Memory 5 s after the flood", f"{mebibytes(small.pid):.1f} MiB")
-
-
-def plot(rates: dict[str, float], path: Path) -> None:
-    scale, rows = 380 / max(rates.values()), []
-    for row, (name, rate) in enumerate(sorted(rates.items(), key=lambda pair: pair[1])):
-        top, colour = 44 + row * 30, "#2450b8" if name.startswith("Procura") else "#8a93a6"
-        rows.append(f'<text x="250" y="{top + 15}" text-anchor="end">{html.escape(name)}</text>')
-        rows.append(f'<rect x="260" y="{top}" width="{rate * scale:.0f}" height="20" fill="{colour}"/>')
-        rows.append(f'<text x="{266 + rate * scale:.0f}" y="{top + 15}">{rate:,.0f}</text>')
-    frame = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 720 {54 + 30 * len(rates)}" '
-    frame += 'font-family="sans-serif" font-size="13"><rect width="100%" height="100%" fill="#fff"/>'
-    title = '<text x="260" y="26" font-weight="bold">Sign-ons per CPU-second</text>'
-    path.write_text("\n".join([frame, title, *rows, "</svg>\n"]))
 
 
 def run(stack: contextlib.ExitStack, users: int, seconds: int) -> dict[str, float]:
@@ -162,21 +63,21 @@ def run(stack: contextlib.ExitStack, users: int, seconds: int) -> dict[str, floa
     rates = {"openssl speed rsa2048": bare} | {name: target.rates for name, target in targets.items()}
     for name, each in rates.items():
         shares = f"{ratio(each, bare):.0%} of bare RSA, {ratio(each, php.rates):.1f}x SimpleSAMLphp"
-        report(name, f"{median(each):,.0f} per CPU-second ({min(each):,.0f} to {max(each):,.0f}), {shares}")
+        report(name, f"{overall(each):,.0f} per CPU-second ({min(each):,.0f} to {max(each):,.0f}), {shares}")
     report("Large against small", f"{ratio(big.rates, own.rates):.0%}")
     report("A sign-on beyond its signature", f"{extra_microseconds(own.rates, bare):.0f} µs")
     report("A large sign-on beyond a small one", f"{extra_microseconds(big.rates, own.rates):.0f} µs")
 
     report("Peak memory of the large installation", f"{mebibytes(large.pid, 'VmHWM'):.1f} MiB")
+    password_rate(small, own)
 
     # Waiting times are measured with all cores, as a server would have them.
     os.sched_setaffinity(0, CORES)
     own = small.target()
     peak = own.load(seconds, prepared=int(max(bare) * len(CORES) * seconds))["rate"]
     stolen = stolen_seconds()
-    halves = [own.load(2, rate=peak / 2) for _ in range(ROUNDS)]
-    half = {name: median(run[name] for run in halves) for name in ("p50", "p99")}
-    report("Time that the host took meanwhile", f"{(stolen_seconds() - stolen) / (ROUNDS * 2):.1%}")
+    half = own.load(LATENCY_SECONDS, rate=peak / 2)
+    report("Time that the host took meanwhile", f"{(stolen_seconds() - stolen) / LATENCY_SECONDS:.1%}")
     report(
         f"Latency at half of the peak of {peak:,.0f}/s",
         f"median {half['p50']} µs, p99 {half['p99']} µs, {half['p99'] / half['p50']:.1f}x",
@@ -189,8 +90,8 @@ def run(stack: contextlib.ExitStack, users: int, seconds: int) -> dict[str, floa
         during = target.load(seconds, rate=500)
     importing.result()
     report("Sign-on during an import", f"median {during['p50']} µs, p99 {during['p99']} µs")
-    passwords(small, own, seconds)
-    return {name: median(each) for name, each in rates.items()}
+    password_flood(small, own, seconds)
+    return {name: overall(each) for name, each in rates.items()}
 
 
 def main() -> None:

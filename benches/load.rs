@@ -67,7 +67,8 @@ impl Job {
         if let Some(form) = &self.form {
             return Ok(format!("POST {} {headers}Content-Length: {}\r\n\r\n{form}", self.path, form.len()));
         }
-        let provider = &self.providers[number * 7919 % self.providers.len()];
+        // A session whose turn comes again goes to another provider, so its row is written each time.
+        let provider = &self.providers[(number + number / self.cookies.len()) * 7919 % self.providers.len()];
         let xml = self.request.replace("{id}", &format!("_{number}")).replace("{provider}", provider);
         deflater.write_all(xml.as_bytes())?;
         let encoded = base64::engine::general_purpose::STANDARD.encode(deflater.reset(Vec::new())?);

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import subprocess
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from support.saml import ASSERTION, NS, Message, instant
 
 # What is measured gets the first core, and the load generator the others.
 CORES = sorted(os.sched_getaffinity(0))
+# Writing the last sign-on records of a run is part of its cost.
+LAST_BATCH_SECONDS = 0.3
 
 
 def generate(job: dict[str, Any]) -> dict[str, Any]:
@@ -67,6 +70,7 @@ class Target:
         job["prepared"] = int(options.get("rate", 0) * seconds)
         before = cpu_seconds(self.pids)
         result = generate(job | options)
+        time.sleep(LAST_BATCH_SECONDS)
         result["per_cpu_second"] = result["count"] / (cpu_seconds(self.pids) - before)
         self.sent += result["count"]
         if "form" not in options:
